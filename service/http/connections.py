@@ -1,10 +1,11 @@
-"""Ending connections whose client stalls, at the stages that no endpoint can see.
+"""Ending connections whose client stalls or never ends its headers, which no endpoint can see.
 
 A timer for each request would slow the quick ones. So each connection is looked at about once a
-second, and nothing is added to the way of a request.
+second.
 """
 
 import asyncio
+from http import HTTPStatus
 from typing import Any, Literal
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
@@ -13,17 +14,16 @@ from service.telemetry.logs import log
 
 Stage = Literal["silence", "headers", "reply"]
 
-_TOO_SLOW = b"the headers did not arrive in time (--transfer-seconds)"
-_TIMEOUT_REPLY = (
-    b"HTTP/1.1 408 Request Timeout\r\ncontent-type: text/plain; charset=utf-8\r\n"
-    b"content-length: %d\r\nconnection: close\r\n\r\n%s" % (len(_TOO_SLOW), _TOO_SLOW)
-)
+MOST_HEADER_BYTES = 1 << 20
+
+_TOO_SLOW = "the headers did not arrive in time (--transfer-seconds)"
+_TOO_LONG = f"the address and headers are over the limit of {MOST_HEADER_BYTES:,} bytes"
 
 
 class TimedConnection(HttpToolsProtocol):
     """A client has `transfer_seconds` to begin, to send its headers, and to take a reply."""
 
-    __slots__ = ("_limit", "_request", "_since", "_stage", "_timer")
+    __slots__ = ("_header_bytes", "_limit", "_request", "_since", "_stage", "_timer")
 
     def __init__(self, *, transfer_seconds: float, **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -31,6 +31,7 @@ class TimedConnection(HttpToolsProtocol):
         self._stage: Stage | None = None
         self._request: object = None
         self._since = 0.0
+        self._header_bytes = 0
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
@@ -39,6 +40,20 @@ class TimedConnection(HttpToolsProtocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self._timer.cancel()
         super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        """The piece in which headers begin is not counted, since it may hold an earlier body."""
+        earlier = self.scope
+        super().data_received(data)
+        if self.scope is not earlier:
+            self._header_bytes = 0
+        elif self._in_headers():
+            self._header_bytes += len(data)
+            if self._header_bytes > MOST_HEADER_BYTES:
+                self._refuse(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE, _TOO_LONG)
+
+    def _in_headers(self) -> bool:
+        return bool(self.scope) and not (self.cycle and self.cycle.scope is self.scope)
 
     def _look_later(self) -> None:
         self._timer = self.loop.call_later(min(1, self._limit / 10), self._look)
@@ -60,7 +75,7 @@ class TimedConnection(HttpToolsProtocol):
             return "reply"
         if self.cycle and not self.cycle.response_complete:
             return None
-        if self.scope and not (self.cycle and self.cycle.scope is self.scope):
+        if self._in_headers():
             return "headers"
         # Any byte stops uvicorn's timer for idle connections, even the rest of a refused body.
         return None if self.timeout_keep_alive_task else "silence"
@@ -70,7 +85,16 @@ class TimedConnection(HttpToolsProtocol):
             log.event("warning", "client_stalled", stage=stage)
         if stage == "reply":
             self.transport.abort()  # closing would wait for the client to read
-            return
-        if stage == "headers":
-            self.transport.write(_TIMEOUT_REPLY)
+        elif stage == "headers":
+            self._refuse(HTTPStatus.REQUEST_TIMEOUT, _TOO_SLOW)
+        else:
+            self.transport.close()
+
+    def _refuse(self, status: HTTPStatus, reason: str) -> None:
+        reply = (
+            f"HTTP/1.1 {status.value} {status.phrase}\r\nconnection: close\r\n"
+            f"content-type: text/plain; charset=utf-8\r\ncontent-length: {len(reason)}\r\n\r\n"
+        )
+        if not self.cycle or self.cycle.response_complete:  # never in place of an earlier reply
+            self.transport.write((reply + reason).encode())
         self.transport.close()

@@ -1,4 +1,4 @@
-"""Clients that stall, at each stage of a request."""
+"""Clients that stall at each stage of a request, or whose headers never end."""
 
 import json
 import socket
@@ -8,6 +8,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from service.http.connections import MOST_HEADER_BYTES
 from tests.bundles import sample_records
 from tests.servers import eventually, running
 from tests.service import bodies
@@ -67,6 +68,24 @@ def test_a_trickle_of_bytes_buys_no_time(impatient, start):
     with connect(impatient) as connection:
         connection.sendall(start)
         assert eventually(is_closed, "the connection to close")
+
+
+@pytest.mark.parametrize("start", [HALF, b"GET /"], ids=["a header", "an address"])
+def test_headers_that_never_end_are_refused_at_the_limit(server, start):
+    with connect(server) as connection:
+        connection.sendall(start)
+        with suppress(ConnectionError):  # it may close before all is sent
+            connection.sendall(b"x" * 2 * MOST_HEADER_BYTES)
+        assert connection.recv(12) == b"HTTP/1.1 431"
+
+
+def test_only_one_requests_headers_count_towards_the_limit(server):
+    padded = PROBE.replace(b"Host", b"Padding: %b\r\nHost" % (b"x" * (MOST_HEADER_BYTES - 100)))
+    body = bodies.as_json(sample_records(1)) + b" " * 2 * MOST_HEADER_BYTES
+    post = HALF + b"st\r\nConnection: close\r\nContent-Length: %d\r\n\r\n" % len(body)
+    with connect(server) as connection:
+        connection.sendall(padded * 3 + post + body)
+        assert statuses_until_closed(connection) == [200] * 4
 
 
 def test_replies_that_are_never_read_lose_their_connection(impatient):
