@@ -30,7 +30,6 @@ def command(*words: object) -> None:
 
 def score_and_monitor(job: Namespace, earlier: list[str]) -> str:
     """Record the `earlier` periods and the latest. Returns the next step that `monitor` names."""
-    model = ("--store", job.store, "--name", job.name)
     until = ("--until", job.events_until) if job.events_until else ()
     out = job.inbox / "out" / datetime.now(UTC).strftime("%Y%m%dT%H%M%SZ")
     with TemporaryDirectory() as name:
@@ -39,9 +38,11 @@ def score_and_monitor(job: Namespace, earlier: list[str]) -> str:
             files = {period: f"scores-{period}.csv" for period in earlier}
             for period, file_name in (files | {"latest": "scores.csv"}).items():
                 scores = ("--period", period, "--out", drafts / file_name)
-                command("score", *model, "--record", job.record, *scores)
+                command("score", *job.model, "--record", job.record, *scores)
             command("record", "merge", job.record)
-            command("monitor", job.record, *model, "--events", job.events, *until, "--out", drafts)
+            command(
+                "monitor", job.record, *job.model, "--events", job.events, *until, "--out", drafts
+            )
             return str(json.loads((drafts / "metrics.json").read_bytes())["next_step"])
         finally:  # Commands rename their files into place, which a mounted stage may not allow.
             out.mkdir(parents=True, exist_ok=True)
@@ -61,8 +62,7 @@ def add_reports(job: Namespace) -> tuple[list[str], str]:
     """Returns the periods that gained reports, and the panel's last period."""
     joins = [f"--join={file}" for file in sorted(job.inbox.glob("join/[!._]*"))]
     count = len(bank_ews.panel_list(job.store, job.name))
-    model = ("--store", job.store, "--name", job.name)
-    command("panel", "add", job.inbox / "reports", *joins, *model, "--strict")
+    command("panel", "add", job.inbox / "reports", *joins, *job.model, "--strict")
     versions = bank_ews.panel_list(job.store, job.name)
     changes = [change for version in versions[count:] for change in version.changes]
     gained = [change.period for change in changes if change.table == REPORTS and change.added]
@@ -71,7 +71,6 @@ def add_reports(job: Namespace) -> tuple[list[str], str]:
 
 def run(job: Namespace) -> str | None:
     """Returns the reason why a person must decide, if there is one."""
-    model = ("--store", job.store, "--name", job.name)
     known, (gained, last) = latest_known(job), add_reports(job)
     if not gained and last <= known:
         return f"the outcomes up to {known} have been used already; is the inbox up to date?"
@@ -95,8 +94,8 @@ def run(job: Namespace) -> str | None:
         )
     if abs(change) >= job.level_limit:
         return f"version {new.version} moves the level by {change:+.0%}; check the files first"
-    command("panel", "add", "--events", job.events, *model)  # for the page to mark
-    command("models", "promote", new.version, *model)
+    command("panel", "add", "--events", job.events, *job.model)  # for the page to mark
+    command("models", "promote", new.version, *job.model)
     return None
 
 
@@ -120,6 +119,7 @@ def main() -> None:
     )
     job = parser.parse_args()
     job.events = job.events or job.inbox / "events.csv"
+    job.model = ("--store", job.store, "--name", job.name)
     if not job.level_limit >= 0:
         parser.error("--level-limit must be 0 or more")
     try:
