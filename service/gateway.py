@@ -12,7 +12,7 @@ import secrets
 from collections.abc import Awaitable, Callable
 from functools import lru_cache
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
@@ -149,22 +149,29 @@ def direct(endpoint: Endpoint) -> Endpoint:
     return endpoint
 
 
+class _Route(NamedTuple):
+    method: str
+    path: str
+    pattern: re.Pattern[str]
+    endpoint: Endpoint
+
+
 class Gateway:
     def __init__(self, app: FastAPI, worker: Worker) -> None:
         self._app = app
         self._worker = worker
         self._open = _OPEN | ({"/metrics"} if worker.settings.public_metrics else set())
-        routes: list[tuple[str, Any]] = [
-            (method, route)
-            for route in iter_route_contexts(app.routes)
-            if route.endpoint in _DIRECT
-            and not (route.dependant.dependencies or app.user_middleware)
-            for method in route.methods or ()
+        declared: list[Any] = list(iter_route_contexts(app.routes))
+        routes = [
+            _Route(method, each.path, each.path_regex, each.endpoint)
+            for each in declared
+            if each.endpoint in _DIRECT and not (each.dependant.dependencies or app.user_middleware)
+            for method in each.methods
         ]
-        self._fixed = {(method, r.path): r for method, r in routes if not r.param_convertors}
+        self._fixed = {(each.method, each.path): each for each in routes if not each.pattern.groups}
         # Patterns are tried in turn, and inference is the one called most.
-        patterns = [(method, r) for method, r in routes if r.param_convertors]
-        self._patterns = sorted(patterns, key=lambda pair: not pair[1].path.endswith("/infer"))
+        patterns = [each for each in routes if each.pattern.groups]
+        self._patterns = sorted(patterns, key=lambda each: not each.path.endswith("/infer"))
         prefix = secrets.token_hex(6)
         self._ids = (f"{prefix}-{number:x}" for number in itertools.count(1))
 
@@ -196,13 +203,13 @@ class Gateway:
             response = await route.endpoint(Request(scope, receive))
             await response(scope, receive, exchange.forward)
 
-    def _match(self, scope: Scope) -> Any:
+    def _match(self, scope: Scope) -> _Route | None:
         asked = "GET" if scope["method"] == "HEAD" else scope["method"]
         route = self._fixed.get((asked, scope["path"]))
         if route is not None:
             return route
-        for method, route in self._patterns:
-            if method == asked and (found := route.path_regex.fullmatch(scope["path"])):
+        for route in self._patterns:
+            if route.method == asked and (found := route.pattern.fullmatch(scope["path"])):
                 scope["path_params"] = found.groupdict()
                 return route
         return None
@@ -235,7 +242,7 @@ class Gateway:
             method=scope["method"] if scope["method"] in _METHODS else "other",
             route=route,
             status=status,
-            ms=round(seconds * 1000, 2),
+            ms=round(seconds * 1e5) / 100,
             **more,
         )
 

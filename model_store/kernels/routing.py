@@ -40,13 +40,14 @@ class Routes:
     width: int
     most_nodes: int
 
-    def total(self, z: Floats) -> Floats:
+    def total(self, z: Floats, divisor: float, intercept: float) -> Floats:
         out = np.empty(len(z))
         if len(z) < FEWEST_IN_SET:
-            _walk_alone(z, self.width, self.roots, self.splits, self.leaves, out)
-        else:
-            _walk_in_sets(z, self.width, self.roots, self.splits, self.leaves, self.most_nodes, out)
-        return out
+            nodes = self.roots, self.splits, self.leaves
+            _walk_alone(z, self.width, *nodes, divisor, intercept, out)
+            return out
+        _walk_in_sets(z, self.width, self.roots, self.splits, self.leaves, self.most_nodes, out)
+        return out / divisor + intercept
 
 
 def lay_out(
@@ -91,7 +92,14 @@ def _sort_links(links: Any, position: int, live: Any) -> tuple[Any, Any]:
 
 @kernel
 def _walk_alone(
-    z: Floats, width: int, roots: Any, splits: Any, leaves: Floats, out: Floats
+    z: Floats,
+    width: int,
+    roots: Any,
+    splits: Any,
+    leaves: Floats,
+    divisor: float,
+    intercept: float,
+    out: Floats,
 ) -> None:
     """Each row takes one step in every unfinished tree, until none is left."""
     row, room = np.empty(width, np.float32), len(roots) + SET_SIZE
@@ -116,7 +124,7 @@ def _walk_alone(
         total = 0.0
         for leaf in range(finished):
             total += leaves[np.uint32(~reached[leaf])]
-        out[index] = total
+        out[index] = total / divisor + intercept
 
 
 @inlined

@@ -5,10 +5,12 @@
 - A value far outside the training range is kept, with a warning.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from operator import iadd
+from typing import Any
 
 import numpy as np
 
@@ -219,12 +221,7 @@ def batch_from_matrix(values: Floats, form: RecordForm, *, skip_errors: bool = F
     expected, rows = form.expected, len(values)
     if values.ndim != 2 or values.shape[1] != len(expected.names):
         raise InputError(f"expected shape [n, {len(expected.names)}], not {list(values.shape)}")
-    if (
-        not rows
-        or form.recipe.read.get("missing")
-        or np.fmax.reduce(values, None) > LARGEST
-        or np.fmin.reduce(values, None) < -LARGEST
-    ):
+    if not rows or form.recipe.read.get("missing") or np.count_nonzero(abs(values) > LARGEST):
         table = Table(dict(zip(expected.names, values.T, strict=True)), range(rows))
         table.options = form.recipe.reading()
         return read_batch(table, form, skip_errors=skip_errors)
@@ -242,13 +239,13 @@ def _plain_values(table: Table, names: tuple[str, ...]) -> Floats | None:
         columns = list(map(table.columns.__getitem__, names))
         if set(map(type, columns)) != {list}:
             return None
-        flat: list[object] = reduce(iadd, columns, [])
+        flat: list[Any] = reduce(iadd, columns, [])
         if not PLAIN_TYPES.issuperset(map(type, flat)):
+            return None
+        if not math.hypot(*filter(None, flat)) <= LARGEST:  # no value is larger than this
             return None
         values = np.fromiter(flat, np.float64, len(flat))
     except (KeyError, OverflowError):
-        return None
-    if np.count_nonzero(np.abs(values) > LARGEST):
         return None
     values = values[None] if rows == 1 else np.ascontiguousarray(values.reshape(-1, rows).T)
     options = table.options

@@ -26,9 +26,10 @@ _MOST_NAMED = 8
 
 @dataclass(frozen=True, slots=True)
 class Expectations:
-    """Values of indicator j between `low[j]` and `high[j]` need no second look.
+    """Values of indicator j between `low[0, j]` and `high[0, j]` need no second look.
 
-    `under[j]` is the indicator that j is a feature of, or else j itself.
+    The bounds have the shape of one record, which NumPy compares in half the time if it need not
+    broadcast. `under[j]` is the indicator that j is a feature of, or else j itself.
     """
 
     indicators: Sequence[Indicator]
@@ -45,8 +46,8 @@ class Expectations:
         return cls(
             indicators=indicators,
             names=tuple(normalise_name(indicator.name) for indicator in indicators),
-            low=low,
-            high=high,
+            low=low[None],
+            high=high[None],
             under=np.array([position.get(each.under, j) for j, each in enumerate(indicators)]),
             completeness=Completeness.of(indicators),
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from model_store.arrays import Floats
-from model_store.kernels.compiler import kernel
+from model_store.kernels.compiler import inlined, kernel
 from model_store.kernels.grid import NODES, interpolated
 
 NO_LIFT: Floats = np.empty(0)
@@ -44,6 +44,37 @@ class Calibration:
         _calibrate(raw, are_shares, self.slope, self.shift, lift, self.curve, as_score, out)
         return out
 
+    def add_score(
+        self, raw: Floats, are_shares: bool, weight: float, most: float, total: Floats
+    ) -> None:
+        """Add `weight` times each score, held between -`most` and `most`, to `total` (n,)."""
+        _add_score(raw, are_shares, self.slope, self.shift, weight, most, total)
+
+
+@inlined
+def _score(raw: float, is_share: bool, slope: float, shift: float) -> float:
+    # Scalar exp and log: NumPy's vector versions may round an array's last elements differently.
+    log_odds = raw
+    if is_share:
+        share = min(max(raw, 0.0), 1.0)
+        log_odds = math.log(share / (1.0 - share))
+    return (slope * log_odds if slope != 0.0 else 0.0) + shift
+
+
+@kernel
+def _add_score(
+    raw: Floats,
+    are_shares: bool,
+    slope: float,
+    shift: float,
+    weight: float,
+    most: float,
+    total: Floats,
+) -> None:
+    for row in range(len(total)):
+        score = _score(raw[row], are_shares, slope, shift)
+        total[row] += weight * np.minimum(np.maximum(score, -most), most)
+
 
 @kernel
 def _calibrate(
@@ -56,13 +87,8 @@ def _calibrate(
     as_score: bool,
     out: Floats,
 ) -> None:
-    # Scalar exp and log: NumPy's vector versions may round an array's last elements differently.
     for row in range(len(raw)):
-        log_odds = raw[row]
-        if are_shares:
-            share = min(max(log_odds, 0.0), 1.0)
-            log_odds = math.log(share / (1.0 - share))
-        score = (slope * log_odds if slope != 0.0 else 0.0) + shift
+        score = _score(raw[row], are_shares, slope, shift)
         if len(lift):
             score += lift[row]
         if as_score:

@@ -142,12 +142,7 @@ class TreeMember(Member):
         return explainer_of(self.trees)
 
     def raw(self, z: Floats) -> Floats:
-        total = self.trees.total(z)
-        if self.divisor != 1:
-            total /= self.divisor
-        if self.intercept:
-            total += self.intercept
-        return total
+        return self.trees.total(z, self.divisor, self.intercept)
 
     def arrays(self) -> object:
         return self.trees
@@ -175,7 +170,7 @@ class ForestMember(TreeMember):
     trees: Trees
     calibration: Calibration = UNCALIBRATED
 
-    @property
+    @cached_property
     def divisor(self) -> int:
         return len(self.trees)
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from model_store.arrays import Floats
-from model_store.kernels.compiler import kernel
 from model_store.scoring.calibration import Calibration
 from model_store.scoring.members import Member
 from model_store.scoring.tails import Tails
@@ -35,18 +34,12 @@ class Pool:
 
 def vote(member: Member, raw: Floats) -> Floats:
     """A member's score as the pool counts it."""
-    return np.minimum(np.maximum(member.score(raw), -SUREST_VOTE), SUREST_VOTE)
+    return mean_vote([(1.0, member, raw)], len(raw))
 
 
 def mean_vote(voters: Iterable[tuple[float, Member, Floats]], rows: int) -> Floats:
     """From each member's share and raw scores."""
     total = np.zeros(rows)
     for share, member, raw in voters:
-        _add_vote(share, member.score(raw), total)
+        member.calibration.add_score(raw, member.gives_shares, share, SUREST_VOTE, total)
     return total
-
-
-@kernel
-def _add_vote(share: float, scores: Floats, total: Floats) -> None:
-    for row in range(len(total)):
-        total[row] += share * np.minimum(np.maximum(scores[row], -SUREST_VOTE), SUREST_VOTE)

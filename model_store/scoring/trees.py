@@ -85,12 +85,12 @@ class Trees:
         nodes = (self.feature, self.threshold, self.left, self.value)
         return lay_out(self.offsets, *nodes, self.largest_total)
 
-    def total(self, z: Floats) -> Floats:
-        """For each row of (n, k) `z`, the sum of its leaf values over the trees."""
+    def total(self, z: Floats, divisor: float = 1.0, intercept: float = 0.0) -> Floats:
+        """For each row of (n, k) `z`, `intercept` + the sum of its leaves over `divisor`."""
         z = np.ascontiguousarray(z, dtype=np.float64)
         if z.ndim != 2 or z.shape[1] < self.width:
             raise ValueError(f"expected at least {self.width} columns, got shape {z.shape}")
-        return self._routes.total(z)
+        return self._routes.total(z, float(divisor), float(intercept))
 
     def edges_around(self, means: Floats) -> Floats:
         """The (indicator, threshold) of each split met by a row with all but one at `means`."""

@@ -96,7 +96,9 @@ async def run_isolated(request: Request, job: Codec) -> Response:
 
 
 def _encoding(exchange: Exchange) -> str | None:
-    encoding = (exchange.header(b"content-encoding") or "identity").strip().lower()
+    if not (given := exchange.header(b"content-encoding")):
+        return None
+    encoding = given.strip().lower()
     if encoding not in _ENCODINGS:
         raise Refusal(
             f"Content-Encoding {encoding[:40]!r} is not supported; use gzip or deflate", 415

@@ -55,7 +55,7 @@ def _grades(scored: Scored) -> list[str]:
 
 
 def _both_classes(scored: Scored) -> Floats:
-    return np.column_stack([1 - scored.scores.probability, scored.scores.probability])
+    return np.array([1.0 - scored.scores.probability, scored.scores.probability]).T
 
 
 def _in_words(name: str, scored: Scored) -> list[str]:
@@ -78,6 +78,7 @@ OUTPUTS = {
     "breaches": Output("BYTES", [-1], _breaches),
     **{name: Output("BYTES", [-1], partial(_in_words, name)) for name in _IN_WORDS},
 }
+_WITHOUT_LIMITS = [name for name in OUTPUTS if name != "breaches"]
 
 
 def asks_no_reasons(body: bytes) -> bool:
@@ -110,9 +111,9 @@ def infer(
         asked = read_options(given, _PARAMETERS)
         job.mu, job.what_if = asked.mu, job.what_if or asked.what_if
     wanted = _wanted(request, info, parameters.get("binary_data_output") is True)
-    job.horizons = any(name == "horizons" for name, _ in wanted)
-    job.interval = any(name == "interval" for name, _ in wanted)
-    job.reasons = any(name in _IN_WORDS for name, _ in wanted)
+    names = {name for name, _ in wanted}
+    job.horizons, job.interval = "horizons" in names, "interval" in names
+    job.reasons = not names.isdisjoint(_IN_WORDS)
     matrix, beside = _matrix(tensors, info.form)
     if matrix is None:
         scored = job.run(_columns(tensors, info.form))
@@ -157,8 +158,9 @@ def _wanted(request: dict[str, Any], info: ModelInfo, binary: bool) -> list[tupl
     """Each output's name, and whether it goes as binary data."""
     limited = bool(info.form.recipe.limits)
     usual = (*DEFAULT_OUTPUTS, "breaches") if limited else DEFAULT_OUTPUTS
-    asked = request.get("outputs") or [{"name": name} for name in usual]
-    known = [name for name in (*OUTPUTS, *info.members) if limited or name != "breaches"]
+    if not (asked := request.get("outputs")):
+        return [(name, binary) for name in usual]
+    known = (*(OUTPUTS if limited else _WITHOUT_LIMITS), *info.members)
     if not isinstance(asked, list) or len(asked) > _MOST_OUTPUTS:
         raise InputError(f'"outputs" must be a list of up to {_MOST_OUTPUTS} objects')
     for output in asked:

@@ -31,7 +31,7 @@ _LONGEST_ENVELOPE = 1000
 BULK_BYTES = 4096  # below this, setting up the bulk parse costs more than it saves
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Tensor:
     """`data` is flat, in row-major order: numbers with NaN for null, text or truth values."""
 
@@ -83,7 +83,8 @@ def write_tensor(
         datatype = "BOOL" if data.dtype == np.bool_ else "FP64"
         entry = {"name": name, "shape": data.shape, "datatype": datatype}
     if not binary:
-        return entry | {"data": data if isinstance(data, list) else data.ravel()}, b""
+        entry["data"] = data if isinstance(data, list) else data.ravel()
+        return entry, b""
     if isinstance(data, list):
         content = b"".join(struct.pack("<I", len(item)) + item for item in map(str.encode, data))
     else:

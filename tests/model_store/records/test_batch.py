@@ -133,6 +133,17 @@ def test_a_row_of_totals_is_no_bank():
         read_batch(read_bytes(data), FORM)
 
 
+def test_a_value_that_is_too_large_is_found_beside_a_missing_one():
+    table = Table.from_records([GOOD | {"lcr": np.nan, "cet1": -1e39}])
+    with pytest.raises(InputError, match=r"cet1 .* is too large"):
+        read_batch(table, FORM)
+
+
+def test_values_that_are_only_large_together_are_kept():
+    batch = read(GOOD | {"lcr": 3e38, "cet1": 3e38})
+    assert batch.values.tolist() == [[3e38, 3e38, 10.5]]
+
+
 def test_a_matrix_follows_the_same_rules():
     values = np.array([[1.5, np.nan, 10], [np.nan, np.nan, 10], [1.5, 0.15, 10]])
     for last, errors in ((10, [1]), (np.inf, [1, 2]), (-1e39, [1, 2])):

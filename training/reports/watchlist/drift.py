@@ -49,7 +49,7 @@ def measure_drift(scored: ScoredPanel) -> list[Drift]:
             verdict = "too few values"
         elif not np.ptp(values):
             stability, verdict = float("nan"), "same for all banks"
-        unusual = values[(values < expected.low[at]) | (values > expected.high[at])]
+        unusual = values[(values < expected.low[0, at]) | (values > expected.high[0, at])]
         doubtful = sum(expected.warning(at, value) is not None for value in unusual.tolist())
         median = float(np.median(values)) if len(values) else float("nan")
         missing = 1 - len(values) / len(column)
