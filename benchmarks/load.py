@@ -13,6 +13,7 @@ import statistics
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
@@ -34,6 +35,8 @@ SCORE = "/v1/score"
 BATCH_ROWS = 100_000
 PROMOTIONS = 20
 CROWD = 25
+WAREHOUSE_ROWS = 2000
+CLOUD_RUN_CONCURRENCY = (16, 80)  # our recipe's, and the default
 SLOWEST_PROBE = 0.1
 MOST_GROWTH = 1.05
 
@@ -174,29 +177,55 @@ def soak(load: Load, seconds: float) -> Iterator[Finding]:
     )
 
 
+def memory_under(
+    load: Load, clients: list[Client], seconds: float, *flags: object
+) -> tuple[float, float]:
+    """The megabytes of a new server when it is idle, and at most while the clients post."""
+    with speed_servers.bank_ews(load.work, load.cores[:1], more=flags) as server:
+        idle = peak = server.megabytes()
+        with ThreadPoolExecutor() as pool:
+            posting = pool.submit(send_for, seconds, server.port, clients)
+            while wait([posting], timeout=0.05).not_done:
+                peak = max(peak, server.megabytes())
+    return idle, peak
+
+
+def tally(seen: Counter[str]) -> str:
+    failed = seen.total() - seen["200"] - seen["429"]
+    return f"{seen['200']} scored, {seen['429']} told to retry, {failed} failed"
+
+
 def crowd(load: Load, seconds: float) -> Iterator[Finding]:
     body = load.body(BATCH_ROWS)
     clients = [Client(SCORE, body) for _ in range(CROWD)]
-    with speed_servers.bank_ews(load.work, load.cores[:1]) as server:
-        idle = peak = server.megabytes()
-        with ThreadPoolExecutor() as pool:
-            posting = pool.submit(send_for, seconds / 6, server.port, clients)
-            while wait([posting], timeout=0.05).not_done:
-                peak = max(peak, server.megabytes())
+    idle, peak = memory_under(load, clients, seconds / 6)
     # The bodies that may wait, and the one being worked on in its parsed and encoded forms.
     bound = idle + (Settings.model_fields["max_inflight_bytes"].default + 4 * len(body)) / 1e6
     seen = outcomes(clients)
     yield (
         f"{CROWD} clients posting {BATCH_ROWS:,} JSON rows each, for {seconds / 6:.0f} s",
-        f"{seen['200']} scored, {seen['429']} told to retry, "
-        f"{seen.total() - seen['200'] - seen['429']} failed; memory {idle:.0f} MB idle, "
-        f"{peak:.0f} MB at most (bound {bound:.0f})",
+        f"{tally(seen)}; memory {idle:.0f} MB idle, {peak:.0f} MB at most (bound {bound:.0f})",
         seen["200"] > 0 and set(seen) <= {"200", "429"} and peak < bound,
     )
 
 
+def warehouse(load: Load, seconds: float) -> Iterator[Finding]:
+    records = orjson.loads(load.body(WAREHOUSE_ROWS))["records"]
+    body = orjson.dumps({"calls": [[record] for record in records]})
+    for count in CLOUD_RUN_CONCURRENCY:
+        clients = [Client("/v1/bigquery", body) for _ in range(count)]
+        _, peak = memory_under(load, clients, seconds / 12, "--record", load.work / "record")
+        seen = outcomes(clients)
+        yield (
+            f"{count} clients posting BigQuery's batches of {WAREHOUSE_ROWS:,} rows, "
+            f"with `--record`, for {seconds / 12:.0f} s",
+            f"{tally(seen)}; memory {peak:.0f} MB at most",
+            seen["200"] > 0 and set(seen) <= {"200", "429"},
+        )
+
+
 PARTS: dict[str, Callable[[Load, float], Iterator[Finding]]] = {
-    part.__name__: part for part in (reloads, probes, soak, crowd)
+    part.__name__: part for part in (reloads, probes, soak, crowd, warehouse)
 }
 
 
