@@ -77,6 +77,7 @@ def _described(found: dict[str, Any]) -> list[str]:
         read_as = f". In {found['encoding']} it holds {quoted(text)}"
         read_as += "; if that is wrong, pass --encoding"
     years = ", ".join(f"{year}: {count}" for year, count in found["crises_by_year"].items())
+    crises = "the one crisis" if found["crises"] == 1 else f"one of {found['crises']:,} crises"
     return [
         f"The panel is {found['frequency']}: {found['rows']:,} rows of {found['banks']:,} banks, "
         f"{found['first_period']} to {found['last_period']}{read_as}.",
@@ -84,7 +85,7 @@ def _described(found: dict[str, Any]) -> list[str]:
         + table(["column", "taken for", *(first for first, _ in found["spans"]), ""], rows),
         _matched(found["events"]) if found["events"] else "",
         f"Label: {found['label']}. {found['positives']:,} of {found['labelled_rows']:,} labelled "
-        f"rows come before one of {found['crises']:,} crises{f' ({years})' if years else ''}.",
+        f"rows come before {crises}{f' ({years})' if years else ''}.",
     ]
 
 

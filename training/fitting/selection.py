@@ -13,6 +13,7 @@ from model_store.records.completeness import Completeness
 from training.config import Config
 from training.panel.dataset import Rows
 from training.panel.indicators import completeness
+from training.wording import counted
 
 _BANDS = (0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98)
 _SCREENED_ROWS = 20_000  # tranquil ones
@@ -63,7 +64,7 @@ def usable(rows: Rows, config: Config) -> tuple[Rows, Completeness, list[str]]:
     rule = completeness(names, rows.values, rows.periods, config)
     full = rule.met(rows.values)
     if not full.all():
-        notes.append(f"Left out {(~full).sum():,} rows that lack most of their indicators.")
+        notes.append(f"Left out {counted((~full).sum(), 'row')} for lack of most indicators.")
         rows = rows.where(full)
     return rows, rule, notes
 

@@ -163,7 +163,7 @@ def from_events(extent: Extent, listed: EventList, label: LabelConfig) -> Crises
     found = Events(listed=listed, ids=ids, banks=banks, first=first, wanted=wanted, far=far)
     notes = listed.notes
     if strays := found.lost(extent.first, extent.last).sum():
-        notes = (f"Events of banks that the panel does not have: {strays}.", *notes)
+        notes = (f"Events in the panel's years, of banks that it does not have: {strays}.", *notes)
     return Crises(origin, running, starts, seen, known_until, notes, found)
 
 
