@@ -127,6 +127,7 @@ class Amendment:
     changes: list[Change] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
     given: dict[str, pd.Index] = field(default_factory=dict)  # the banks added, by period
+    _differs: dict[str, pd.DataFrame] = field(default_factory=dict)  # the cells amended, likewise
 
     def __post_init__(self) -> None:
         if self.base:
@@ -158,6 +159,11 @@ class Amendment:
         file = pq.ParquetFile(pa.BufferReader(self._data(self.tables[REPORTS].parts[period])))
         return list(file.read(["bank_id"])["bank_id"].to_pylist())
 
+    def amended_in(self, period: str, columns: Sequence[str]) -> list[str]:
+        """The banks whose stored report of this period gets another value in these columns."""
+        differs = self._differs.get(period, pd.DataFrame()).filter(columns)
+        return list(differs.index[differs.any(axis=1)])
+
     def report_columns(self, names: Sequence[str]) -> Table:
         """Every report as it will be, with its bank, its period and those `names` that it has."""
         frames = []
@@ -176,14 +182,14 @@ class Amendment:
         table = self.tables[key]
         old = self.frame(period, key)
         given = _combined(pieces)
-        if key == REPORTS:
-            self.given[period] = given
         merged = old
         for addition, rows in pieces:
             merged = _laid_over(addition.frame.iloc[rows], merged)
         assert merged is not None
         known = given[:0] if old is None else given[given.isin(old.index)]
         differs = _differences(merged.loc[known], (merged if old is None else old).loc[known])
+        if key == REPORTS:
+            self.given[period], self._differs[period] = given, differs
         amended = int(differs.any(axis=1).sum())
         if len(known) == len(given) and not amended:
             return

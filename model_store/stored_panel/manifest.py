@@ -55,6 +55,19 @@ class Change(BaseModel):
     is_new: bool
 
 
+class Doubt(BaseModel):
+    """A warning about these banks' `columns` in one period, which their scores repeat."""
+
+    period: str
+    text: str
+    columns: list[str]
+    bank_ids: list[str]
+
+    @property
+    def warning(self) -> str:
+        return "the stored report drew a warning: " + self.text.removesuffix(".")
+
+
 class Crisis(BaseModel):
     """Its first and last period. It has no `end` if that is unknown, or the bank failed."""
 
@@ -95,6 +108,7 @@ class PanelManifest(BaseModel):
     changes: list[Change] = []
     findings: list[str] = []
     late_filing: str | None = None  # a finding that is no fault of the files
+    doubts: list[Doubt] = []  # this version's, and those of earlier ones that still stand
     tables: dict[str, StoredTable]
     crises: StoredCrises = StoredCrises()
     crisis_change: CrisisChange | None = None

@@ -17,7 +17,7 @@ from model_store.messages import option
 from model_store.records.batch import RecordForm, RowErrors, read_labels
 from model_store.records.from_reports import Making, Records, plan_for
 from model_store.records.making import Overlay, RecordMaker
-from model_store.records.notes import Audience, not_filed, thinly_filed
+from model_store.records.notes import Audience, Note, not_filed, thinly_filed
 from model_store.records.posted import Posted, ReportForm, read_reports
 from model_store.records.reports import (
     Filing,
@@ -29,7 +29,7 @@ from model_store.records.reports import (
     rows_by_period,
 )
 from model_store.records.units import PeerScale, mostly_filed_by, unit_notes
-from model_store.stored_panel.manifest import Crisis, Part, StoredTable
+from model_store.stored_panel.manifest import Crisis, Doubt, Part, StoredTable
 from model_store.stored_panel.versions import PanelVersions
 from model_store.tables.cells import Problems
 from model_store.tables.joins import Series, join_series, latest_ended
@@ -105,6 +105,10 @@ class StoredPanel:
         self.form = replace(self.form, needs_country=needs_country)
         self._parts = {manifest.reports.ordinal(k): v for k, v in manifest.reports.parts.items()}
         self._counts = Counter({each: part.rows for each, part in self._parts.items()})
+        self._doubts: dict[int, list[tuple[Doubt, Ints]]] = {}
+        for doubt in manifest.doubts:
+            of_period = self._doubts.setdefault(manifest.reports.ordinal(doubt.period), [])
+            of_period.append((doubt, bank_keys(doubt.bank_ids)))
         self._loaded: dict[int, _Period] = {}  # keeps them alive in `_shared`
         self._bank_ids: set[str] = set()
         self._spellings: set[str] = set()
@@ -136,6 +140,11 @@ class StoredPanel:
         if text and (roster := self.maker.reports.roster(period)).late:
             return not_filed(roster.filed, roster.late, self._frequency.label(period))
         return text
+
+    def doubts(self, period: int) -> list[str]:
+        """What looked wrong in the period's reports when they were added, and is not mended."""
+        doubts = self._doubts.get(period, ())
+        return [f"for {len(keys):,} of the banks, {each.warning}" for each, keys in doubts]
 
     def awaits_most(self, period: int) -> bool:
         """Whether most banks have yet to file for this period."""
@@ -176,6 +185,9 @@ class StoredPanel:
         for period, rows in making.by_period.items():
             for note in unit_notes(self.maker, period, rows, banks, values):
                 records.notes.append(note._replace(audience=Audience.READERS))
+            for doubt, keys in self._doubts.get(period, ()):
+                if len(its := rows[np.isin(banks[rows], keys)]):
+                    records.notes.append(Note(doubt.warning, its, audience=Audience.READERS))
             if scale := self._scale(min(period, self.periods[-1])):
                 records.notes += scale.notes(rows, values)
         if np.count_nonzero(records.short) or not self.maker.plan.depth or asked is not None:

@@ -190,7 +190,7 @@ class Reader:
         periods, label = self.periods, self.periods.frequency.label
         last = periods.panel.periods[-1]
         thin = periods.panel.thinly_filed(period)
-        warnings = [thin, *scored.request_warnings]
+        warnings = [thin, *periods.panel.doubts(period), *scored.request_warnings]
         if (
             self.context.options.period is None
             and period < last

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -123,14 +124,16 @@ def _against_earlier(
             frame.loc[both, names].apply(pd.to_numeric, errors="coerce")
             for frame in (given, before)
         )
-        yield from _of_the_same_banks(new, old, *where)
+        if empty := list(new.columns[new.isna().mean() > old.isna().mean() + _MOST]):
+            text = f"{some(empty)}: mostly empty {where[0]}, though filled {where[1]}."
+            yield Finding("emptied", text)
+        for finding in _of_the_same_banks(new, old, *where):
+            yield replace(finding, period=change.period)
 
 
 def _of_the_same_banks(
     now: pd.DataFrame, before: pd.DataFrame, when: str, earlier: str
 ) -> Iterator[Finding]:
-    if empty := list(now.columns[now.isna().mean() > before.isna().mean() + _MOST]):
-        yield Finding("emptied", f"{some(empty)}: mostly empty {when}, though filled {earlier}.")
     ratios = (now / before).abs().where((now != 0) & (before != 0))  # a change may turn its sign
     for name, ratio in ratios.median()[ratios.count() >= _FEWEST_BANKS].items():
         if ratio and not 1 / OTHER_UNIT < ratio < OTHER_UNIT:
@@ -164,7 +167,7 @@ def _copied(
         new, old = now.loc[both].to_numpy(), before.loc[both, now.columns].to_numpy()
         if ((new == old) | (pd.isna(new) & pd.isna(old))).all(axis=1).mean() >= _COPIED:
             text = f"the figures in {period} are exactly those in {label}."
-            yield Finding("copy", text + " Check that it is no copy.")
+            yield Finding("copy", text + " Check that it is no copy.", period=period)
             return
 
 

@@ -12,6 +12,7 @@ class Finding:
 
     `remedy` is what `inspect` does about it in the settings that it writes. `value` is then the
     reason for leaving the column out, the code for a missing value, or the events' last period.
+    `period` is set where the figures of a period that was added look wrong.
     """
 
     code: str
@@ -19,6 +20,7 @@ class Finding:
     column: str | None = None
     remedy: Literal["leave out", "missing", "events_until"] | None = None
     value: str = ""
+    period: str | None = None
 
     @property
     def line(self) -> str:

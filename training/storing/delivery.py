@@ -25,6 +25,7 @@ from training.checks.finding import Finding
 from training.checks.rows import reading_notes
 from training.config import Config
 from training.storing.crises import revise
+from training.storing.doubts import doubts_after
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ class Delivery:
             changes=amendment.changes,
             findings=list(map(str, findings)),
             late_filing=None if late is None else str(late),
+            doubts=doubts_after(amendment, findings, numbers),
             tables=amendment.tables,
             crises=revision.crises,
             crisis_change=revision.change,
