@@ -18,6 +18,7 @@ from tempfile import TemporaryDirectory
 import bank_ews
 from bank_ews.cli import build_app
 from bank_ews.keywords import with_flags
+from bank_ews.opened import OpenedModel
 from model_store.store import Store
 from model_store.stored_panel.manifest import REPORTS
 
@@ -48,7 +49,7 @@ def score_and_monitor(job: Namespace, earlier: list[str]) -> str:
             out.mkdir(parents=True, exist_ok=True)
             for file in drafts.iterdir():
                 shutil.copyfile(file, out / file.name)
-            print(f"The results are in {out}")
+            print(f"The results were moved to {out}")
 
 
 def latest_known(job: Namespace) -> str:
@@ -69,6 +70,14 @@ def add_reports(job: Namespace) -> tuple[list[str], str]:
     return gained, next(each.last_period for each in versions if each.state == "current")
 
 
+def too_few_filed(job: Namespace, known: str) -> str | None:
+    """How few, if most banks have yet to file for each period after `known`."""
+    model = OpenedModel.of(job.store, job.name, "production")
+    panel, label = model.panel, model.bundle.card.frequency.label
+    later = [period for period in panel.periods if label(period) > known]
+    return panel.thinly_filed(later[-1]) if later and all(map(panel.awaits_most, later)) else None
+
+
 def run(job: Namespace) -> str | None:
     """Returns the reason why a person must decide, if there is one."""
     known, (gained, last) = latest_known(job), add_reports(job)
@@ -77,6 +86,8 @@ def run(job: Namespace) -> str | None:
     earlier = [period for period in gained if known <= period < last]
     if (step := score_and_monitor(job, earlier)) in ("investigate", "retrain"):
         return f"the next step is to {step}; see report.html"
+    if few := too_few_filed(job, known):
+        return f"{few}. Run it again when they have"
     new = with_flags(bank_ews.recalibrate)(
         store=job.store,
         name=job.name,

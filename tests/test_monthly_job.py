@@ -101,6 +101,19 @@ def test_doubtful_events_stop_it_before_the_recalibration(here, job, capsys):
     assert Store(here / "store").versions("default") == [1]
 
 
+def test_a_few_early_filers_are_named_as_the_reason_to_wait(here, job, capsys):
+    assert job() == 0
+    (here / f"inbox/reports/{MONTH}.csv").unlink()
+    july = reports("2019-07", "2019-07")
+    july[:5].to_csv(here / "inbox/reports/2019-07.csv", index=False)
+    events(last="2019-07").to_csv(here / "inbox/events.csv", index=False)
+    assert job() == 3
+    assert "Nothing was promoted: only 5 of 200 banks have filed" in capsys.readouterr().err
+    assert Store(here / "store").versions("default") == [1, 2]
+    july[5:].to_csv(here / "inbox/reports/2019-07.csv", index=False)
+    assert job() == 0
+
+
 def test_an_empty_inbox_is_an_error(here, job):
     (here / f"inbox/reports/{MONTH}.csv").unlink()
     assert "holds no files to read" in job()

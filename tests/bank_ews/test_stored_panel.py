@@ -169,6 +169,13 @@ def test_recalibrate_with_no_file_is_that_of_the_stored_files(store, tmp_path):
     assert not np.allclose(stored, old, rtol=1e-3)
 
 
+def test_recalibrating_on_a_few_early_filers_does_not_blame_the_events(store):
+    bank_ews.panel_add(theirs(JANUARY[:3]), store)
+    with pytest.raises(InputError, match="Too few banks have filed since then") as refusal:
+        bank_ews.recalibrate(store=store, events=EVENTS, strict=True)
+    assert "events_until" not in str(refusal.value)
+
+
 def test_the_line_that_train_prints_runs_as_printed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rules.toml").write_text(RULES)

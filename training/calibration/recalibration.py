@@ -74,15 +74,15 @@ def recalibrated(
         model = point_in_time.with_tails_tried(model, rows, kept.until, now, config)
         life_table = since(kept)
         if life_table.until == kept.until and not covered.cut:
-            warnings.append(
-                Finding(
-                    "no_new_outcome",
-                    f"no outcome is newer than {frequency.label(kept.until)}, so the "
-                    "calibration rests on those of training. If the events go further, pass "
-                    + option("events_until")
-                    + ".",
-                )
+            text = (
+                f"no outcome is newer than {frequency.label(kept.until)}, so the calibration "
+                "rests on those of training. "
             )
+            if covered.filed <= kept.until < dataset.panel.periods.max() and until is None:
+                text += "Too few banks have filed since then; wait for the others' reports."
+            else:
+                text += "If the events go further, pass " + option("events_until") + "."
+            warnings.append(Finding("no_new_outcome", text))
     else:
         life_table = since(LifeTable.of(model, steps, trained))
         if life_table.remembered < config.calibration.least_crises / 2:
