@@ -98,13 +98,18 @@ class PeerScale:
         low, middle, high = 10 ** (np.round(2 * powers) / 2)
         return cls([each.name for each in sources], len(filing.banks), low, middle, high)
 
-    def notes(self, rows: Ints, values: Floats) -> list[Note]:
-        """Of these `rows` of `values` (sources, n). Half a period's banks are also judged whole."""
+    def notes(self, rows: Ints, banks: Ints, values: Floats) -> list[Note]:
+        """Of these `rows` of `banks` and `values` (sources, n).
+
+        Half a period's banks are also judged whole, each once: a join may repeat one many times.
+        """
         sizes = np.abs(values[:, rows] if len(rows) < values.shape[1] else values)
         far = _far(sizes, self.low, self.high)
         if 2 * len(rows) >= self.banks:
-            off, known = _far(sizes, self.middle, self.middle), sizes > 0
-            far |= known & (2 * off.sum(axis=1) > known.sum(axis=1))[:, None]
+            once = sizes[:, np.unique(banks[rows], return_index=True)[1]]
+            if 2 * once.shape[1] >= self.banks:
+                off = _far(once, self.middle, self.middle).sum(axis=1)
+                far |= (sizes > 0) & (2 * off > (once > 0).sum(axis=1))[:, None]
         if not np.count_nonzero(far):
             return []
         text = "is of quite another size than in other banks' reports; " + _REMEDY

@@ -189,7 +189,7 @@ class StoredPanel:
                 if len(its := rows[np.isin(banks[rows], keys)]):
                     records.notes.append(Note(doubt.warning, its, audience=Audience.READERS))
             if scale := self._scale(min(period, self.periods[-1])):
-                records.notes += scale.notes(rows, values)
+                records.notes += scale.notes(rows, banks, values)
         if np.count_nonzero(records.short) or not self.maker.plan.depth or asked is not None:
             ids = posted.bank_ids if asked is None else [posted.bank_ids[row] for row in asked]
             records.faults = self._misspelt(ids) | making.unheld()

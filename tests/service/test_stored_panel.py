@@ -278,6 +278,13 @@ def test_a_plain_key_is_told_of_a_slip_of_unit_and_the_record_has_it_in_full(fol
     assert "report before" in eventually(recorded, "the record")[0]
 
 
+def test_one_odd_bank_that_a_join_repeats_is_not_taken_for_a_slip_of_unit(post):
+    odd = JANUARY[:1].assign(arrears=1.5)
+    for times in (1, 40):
+        results = by_snowflake(post, theirs(pd.concat([odd] * times)), "default")
+        assert "another size" not in str(results)
+
+
 def test_additions_and_rollbacks_are_followed_with_no_failed_request(served, folder):
     ask, store = served_model(served, folder, "moving"), folder / "store"
     replies, done = [], threading.Event()
