@@ -1,10 +1,14 @@
 """`/v1/snowflake` and `/v1/bigquery`. The model and version may be pinned in the path."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
+from model_store.tables.names import quoted
 from service.apidocs.parameters import RECORD, describe, object_with_list
 from service.apidocs.schemas import (
     BigQueryError,
@@ -16,15 +20,19 @@ from service.apidocs.schemas import (
 from service.gateway import direct, exchange_of
 from service.routes.dispatch import context_of, run_job
 from service.wire import warehouses
-from service.wire.options import WAREHOUSE, Options, query_options, query_pairs
+from service.wire.options import WAREHOUSE, Options, option_name, query_options, query_pairs
 
 router = APIRouter(tags=["Warehouses"])
 
 _PINS = ("", "/{model}", "/{model}/{version}")
 _STATUSES = (400, 401, 408, 413, 429, 503)
-_SNOWFLAKE_HEADERS = {f"sf-custom-{name}".encode(): name for name in WAREHOUSE}
+_CUSTOM = b"sf-custom-"
+_MOST_OTHERS = 10
 # Snowflake allows no underscore in the name of a header.
-_SNOWFLAKE_HEADERS |= dict.fromkeys((b"sf-custom-what-if", b"sf-custom-whatif"), "what_if")
+_OPTION_HEADERS = [name.replace("_", "-") for name in WAREHOUSE]
+_SNOWFLAKE_HEADERS = {
+    _CUSTOM + name.encode(): option_name(name) for name in (*WAREHOUSE, "what-if", "whatif")
+}
 
 
 @direct
@@ -40,8 +48,19 @@ async def snowflake(request: Request) -> Response:
             given.append((name, value))
     options = query_options(request.scope["query_string"], WAREHOUSE, tuple(given))
     served = await exchange.worker.served(options.model, options.version)
-    job = partial(warehouses.snowflake, context_of(request, options))
+    job = partial(warehouses.snowflake, context_of(request, options), _misspelt(exchange.headers))
     return await run_job(request, job, served, quick=not options.explains)
+
+
+def _misspelt(headers: Iterable[bytes]) -> list[str]:
+    """Other names are not refused, since they may be meant for a gateway on the way."""
+    others = (each for each in headers if each.startswith(_CUSTOM))
+    warnings = []
+    for header in islice((each for each in others if each not in _SNOWFLAKE_HEADERS), _MOST_OTHERS):
+        name = header.removeprefix(_CUSTOM).decode("latin-1")[:80]
+        for meant in get_close_matches(name, _OPTION_HEADERS, n=1, cutoff=0.8):
+            warnings.append(f"the header {quoted(name)} was ignored; is {quoted(meant)} meant?")
+    return warnings
 
 
 @direct

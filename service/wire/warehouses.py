@@ -5,8 +5,10 @@ error reply. So a bad row gets an error value, and every row says which version 
 """
 
 from base64 import b64encode
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 from hashlib import md5
 from typing import Any
 
@@ -26,11 +28,14 @@ MAX_REPLY_BYTES = 10_000_000
 _SQL_NUMBERS = ReadOptions(decimal=".")  # NUMERIC values arrive as text such as "1.234"
 
 
-def snowflake(context: RequestContext, body: bytes, handle: ModelHandle) -> Reply:
+def snowflake(
+    context: RequestContext, warnings: list[str], body: bytes, handle: ModelHandle
+) -> Reply:
+    """Each row repeats the `warnings`, which are about the request."""
     rows = _request(context, body, "data")["data"]
     if not all(isinstance(row, list) and row and type(row[0]) is int for row in rows):
         raise InputError('each row of "data" must be [row number, {record}]', field="data")
-    results = _results(context, [row[1:] for row in rows], handle)
+    results = _results(context, [row[1:] for row in rows], handle, warnings)
     data = [[row[0], result] for row, result in zip(rows, results, strict=True)]
     reply = _bounded({"data": data}, len(rows), "MAX_BATCH_ROWS")
     digest = md5(reply.body, usedforsecurity=False).digest()
@@ -60,7 +65,10 @@ def _request(context: RequestContext, body: bytes, key: str) -> dict[str, Any]:
 
 
 def _results(
-    context: RequestContext, arguments: list[list[Any]], handle: ModelHandle
+    context: RequestContext,
+    arguments: list[list[Any]],
+    handle: ModelHandle,
+    warnings: Sequence[str] = (),
 ) -> list[dict[str, Any]]:
     context = replace(context, options=replace(context.options, skip_errors=True))
     info, job = context.job(handle)
@@ -70,6 +78,7 @@ def _results(
     job.repeats_expected = job.intake.split = True
     records = [_record(context, row) for row in arguments]
     table = Table.from_records(records, job.form.recipe.reading(_SQL_NUMBERS), context.limits)
+    table = reduce(Table.noting, warnings, table)
     scored = job.run(context.within_limits(renamed(table), job))
     stamp = heading(info, scored.scores)
     return [result | stamp for result in result_objects(scored, context.inputs(scored, info.form))]

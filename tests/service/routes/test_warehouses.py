@@ -44,6 +44,17 @@ def test_snowflake_pins_a_version_by_path_query_or_header(client, path, headers)
     assert [row[1]["probability"] for row in rows] == expected(RECORDS, 1).probability.tolist()
 
 
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [("verison", "version"), ("what-iff", "what-if"), ("tenant", None), ("api-key", None)],
+)
+def test_a_misspelt_snowflake_header_is_named_in_every_row(client, name, meant):
+    reply = client.post("/v1/snowflake", json=SNOWFLAKE, headers={f"sf-custom-{name}": "2"})
+    told = [f"the header '{name}' was ignored; is '{meant}' meant?"] if meant else []
+    found = [[w for w in row["warnings"] if "header" in w] for _, row in reply.json()["data"]]
+    assert found == [told] * len(RECORDS)
+
+
 DROPPED_NULL = {name: value for name, value in UPPER[1].items() if name != "ROA"}
 BAD_ARGUMENTS = [
     [DROPPED_NULL],
