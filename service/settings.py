@@ -43,7 +43,7 @@ class Settings(BaseSettings):
         86_400.0
     )
     log_level: Annotated[
-        LogLevel, _service("info, warning (no request lines) or error.", "LEVEL")
+        LogLevel, _service("info, warning (only requests that get a 5xx) or error.", "LEVEL")
     ] = "info"
     rates: Annotated[Path | None, _stress(RATES_HELP)] = None
     rates_unit: Annotated[Literal["percent", "fraction"] | None, _stress(UNIT_HELP)] = None

@@ -50,6 +50,7 @@ class TimedConnection(HttpToolsProtocol):
         elif self._in_headers():
             self._header_bytes += len(data)
             if self._header_bytes > MOST_HEADER_BYTES:
+                log.event("warning", "headers_too_long")
                 self._refuse(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE, _TOO_LONG)
 
     def _in_headers(self) -> bool:

@@ -77,6 +77,7 @@ def test_headers_that_never_end_are_refused_at_the_limit(server, start):
         with suppress(ConnectionError):  # it may close before all is sent
             connection.sendall(b"x" * 2 * MOST_HEADER_BYTES)
         assert connection.recv(12) == b"HTTP/1.1 431"
+    assert eventually(lambda: server.events("headers_too_long"))
 
 
 def test_only_one_requests_headers_count_towards_the_limit(server):
