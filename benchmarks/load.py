@@ -210,15 +210,16 @@ def crowd(load: Load, seconds: float) -> Iterator[Finding]:
 
 
 def warehouse(load: Load, seconds: float) -> Iterator[Finding]:
+    """With a record, memory takes most of a minute to level off."""
     records = orjson.loads(load.body(WAREHOUSE_ROWS))["records"]
     body = orjson.dumps({"calls": [[record] for record in records]})
     for count in CLOUD_RUN_CONCURRENCY:
         clients = [Client("/v1/bigquery", body) for _ in range(count)]
-        _, peak = memory_under(load, clients, seconds / 12, "--record", load.work / "record")
+        _, peak = memory_under(load, clients, seconds / 2, "--record", load.work / "record")
         seen = outcomes(clients)
         yield (
             f"{count} clients posting BigQuery's batches of {WAREHOUSE_ROWS:,} rows, "
-            f"with `--record`, for {seconds / 12:.0f} s",
+            f"with `--record`, for {seconds / 2:.0f} s",
             f"{tally(seen)}; memory {peak:.0f} MB at most",
             seen["200"] > 0 and set(seen) <= {"200", "429"},
         )
