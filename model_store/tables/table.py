@@ -213,10 +213,8 @@ class Table:
         faults = {new: self.faults[old] for new, old in moved if old in self.faults}
         columns = {name: cells.take(column, rows) for name, column in self.columns.items()}
         own = self.positions  # NumPy would read a range one number at a time
-        positions = (np.arange(own.start, own.stop) if isinstance(own, range) else np.asarray(own))[
-            rows
-        ]
-        return replace(self, columns=columns, positions=positions, faults=faults)
+        positions = np.arange(own.start, own.stop) if isinstance(own, range) else np.asarray(own)
+        return replace(self, columns=columns, positions=positions[rows], faults=faults)
 
     def text_and_problems(self, name: str) -> tuple[list[str | None], Problems]:
         booleans = not self.origin.records and name != "bank_id"

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import partial
-from itertools import islice
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -54,9 +53,9 @@ async def snowflake(request: Request) -> Response:
 
 def _misspelt(headers: Iterable[bytes]) -> list[str]:
     """Other names are not refused, since they may be meant for a gateway on the way."""
-    others = (each for each in headers if each.startswith(_CUSTOM))
+    others = [h for h in headers if h.startswith(_CUSTOM) and h not in _SNOWFLAKE_HEADERS]
     warnings = []
-    for header in islice((each for each in others if each not in _SNOWFLAKE_HEADERS), _MOST_OTHERS):
+    for header in others[:_MOST_OTHERS]:
         name = header.removeprefix(_CUSTOM).decode("latin-1")[:80]
         for meant in get_close_matches(name, _OPTION_HEADERS, n=1, cutoff=0.8):
             warnings.append(f"the header {quoted(name)} was ignored; is {quoted(meant)} meant?")
